@@ -1,0 +1,1 @@
+"""Turning raw tables into a checked case."""

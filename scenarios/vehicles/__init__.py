@@ -1,0 +1,1 @@
+"""Electric vehicles: how they travel, and what that lets them do for the grid."""

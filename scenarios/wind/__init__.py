@@ -1,0 +1,1 @@
+"""Wind: measured records, turbine power curves, and the models fitted to them."""
