@@ -1,0 +1,1 @@
+"""The optimisation models, in Pyomo, and the means to solve them again and again quickly. Internal."""

@@ -1,0 +1,1 @@
+"""The Pyomo models: the single statement of the physics."""

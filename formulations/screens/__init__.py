@@ -1,0 +1,1 @@
+"""Compiled short cuts that settle most states exactly, and hand the rest to the Pyomo models."""
