@@ -1,0 +1,1 @@
+"""How likely and how bad: state evaluation, cut sets, simulation and indices. Internal."""

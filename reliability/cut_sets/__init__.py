@@ -1,0 +1,1 @@
+"""Minimal cut sets: the search, and the indices that follow from it."""

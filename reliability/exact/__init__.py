@@ -1,0 +1,1 @@
+"""Indices with no network and no sampling, from the capacity outage table."""

@@ -1,0 +1,1 @@
+"""Scoring a state: what is lost, what the control would lose, and whether the state is healthy."""

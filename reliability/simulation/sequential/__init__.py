@@ -1,0 +1,1 @@
+"""Sequential simulation: years of outages against the hourly load."""
