@@ -1,0 +1,1 @@
+"""Targets on any index, the methods that measure them, and the search for where one is just met."""

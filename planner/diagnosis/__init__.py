@@ -1,0 +1,1 @@
+"""What is weak, and why."""

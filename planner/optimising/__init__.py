@@ -1,0 +1,1 @@
+"""The cheapest plan, by a mixed-integer programme that simulation keeps honest."""

@@ -1,0 +1,1 @@
+"""Delivery: the terminal, progress, files and the HTML report."""

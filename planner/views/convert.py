@@ -1,0 +1,6 @@
+from planner.output.sections import Section
+from planner.result import Result
+
+
+def sections(result: Result) -> list[Section]:
+    return []

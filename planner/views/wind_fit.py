@@ -1,0 +1,3 @@
+from planner.views.wind_synth import sections
+
+__all__ = ["sections"]
