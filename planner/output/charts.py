@@ -31,11 +31,19 @@ STYLE: dict[Any, Any] = {
 }
 
 
+def _sampling_interval(table: pd.DataFrame, column: str) -> tuple[pd.Series, pd.Series]:
+    """The 95 % interval of an index, cut off at zero: a short run's would otherwise show negative risk."""
+    values, half = table[column], Z_95 * table.get(f"{column}_stderr", 0)
+    return (values - half).clip(lower=values.clip(upper=0)), values + half
+
+
 def ranked_bars(axes: "Axes", names: Sequence[str], table: pd.DataFrame, column: str, label: str) -> None:
     """The largest values of a column, with 95 % error bars if it is sampled."""
     values = table[column].to_numpy(dtype=float)
     top = [row for row in np.argsort(-values, kind="stable")[:MOST_BARS] if values[row] > 0]
-    errors = Z_95 * table[f"{column}_stderr"].to_numpy()[top] if f"{column}_stderr" in table else None
+    errors = None
+    if f"{column}_stderr" in table:
+        errors = np.abs(np.array(_sampling_interval(table, column), dtype=float) - values)[:, top]
     axes.bar(range(len(top)), values[top], yerr=errors, color=BLUE, ecolor=GREY)
     labels = [str(list(names)[row]) for row in top]
     slanted = sum(map(len, labels)) > 45
@@ -45,9 +53,8 @@ def ranked_bars(axes: "Axes", names: Sequence[str], table: pd.DataFrame, column:
 
 def line_with_band(axes: "Axes", x: Sequence[float], table: pd.DataFrame, column: str, **style: Any) -> None:
     """A sampled column with its 95 % interval."""
-    values, half = table[column], Z_95 * table[f"{column}_stderr"]
-    (line,) = axes.plot(x, values, **style)
-    axes.fill_between(x, values - half, values + half, color=line.get_color(), alpha=0.18, linewidth=0)
+    (line,) = axes.plot(x, table[column], **style)
+    axes.fill_between(x, *_sampling_interval(table, column), color=line.get_color(), alpha=0.18, linewidth=0)
 
 
 def plain_log_axis(axis: Any) -> None:
@@ -60,11 +67,10 @@ def index_line(axes: "Axes", x: Sequence[float], table: pd.DataFrame, column: st
     """Any index, with its interval or bounds. Risk goes on a logarithmic axis."""
     values = table[column]
     (line,) = axes.plot(x, values, **style)
-    half = Z_95 * table.get(f"{column}_stderr", 0)
     low, high = (
         (table[f"{column}_lower"], table[f"{column}_upper"])
         if f"{column}_lower" in table
-        else (values - half, values + half)
+        else _sampling_interval(table, column)
     )
     axes.fill_between(x, low, high, color=line.get_color(), alpha=0.18, linewidth=0)
     if not column.startswith(("healthy", "spare")) and values.max() > 10 * values.min() > 0:
