@@ -13,7 +13,7 @@ from planner.studies.searching import SearchOptions, extent, run_search, system_
 from planner.study import Study, listed
 from reliability.cut_sets.bounds import PeakRisk
 from reliability.cut_sets.criticality import Criticality, rank_components
-from reliability.estimates import Bounded, Estimate
+from reliability.estimates import Z_95, Bounded, Estimate
 from reliability.measures import SYSTEM
 from reliability.progress import Progress
 from reliability.simulation.draws import Draws
@@ -83,7 +83,7 @@ def _costliest_beyond(leaders: list[str], worth: Worth) -> str | None:
     costliest = max(saved, key=lambda name: saved[name].value)
     rivals = [Estimate(0.0), *(saved[name] for name in leaders if name in saved)]
     best = saved[costliest]
-    clear = all(best.value - rival.value > 2 * math.hypot(best.stderr, rival.stderr) for rival in rivals)
+    clear = all(best.value - rival.value > Z_95 * math.hypot(best.stderr, rival.stderr) for rival in rivals)
     return costliest if clear else None
 
 
