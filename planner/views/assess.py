@@ -36,7 +36,7 @@ def sections(result: Result) -> list[Section]:
             for name in by_index["lole_h_per_yr"]
         ]
         chart = partial(_histogram_chart, result) if len(result.histograms) else None
-        text = "CVaR is the mean of the worst 5 % or 1 % of years."
+        text = "CVaR is the mean of the worst 5 % or 1 % of years. Where too few years bear on a figure, it is n/a."
         found.append(Section("From year to year", text, rows, (), chart, terminal_rows=0))
     if len(tables.get("episodes", ())):
         found.append(Section("From one episode to the next", figure=partial(_episode_chart, result), terminal_rows=0))

@@ -1,47 +1,69 @@
 """How the yearly totals are spread. Years carry weights when importance sampling planted some of them."""
 
-from collections.abc import Callable
-from functools import partial
-
 import numpy as np
 
-from reliability.estimates import Estimate
+from reliability.estimates import Z_95, Estimate
 from scenarios.arrays import Floats
 
 QUANTILES = (50, 90, 95, 99)
 TAILS = (95, 99)
-SECTIONS = 20  # a quantile's error comes from its spread over this many parts of the run
+FEWEST_YEARS = 4  # with fewer beyond a quantile, its 95 % interval ends past the worst year seen
+UNKNOWN = Estimate(np.nan, np.nan)
 BINS = 30
 
 
-def quantile(values: Floats, weight: Floats, level: float) -> float:
+def _years_beyond(weight_worst_first: Floats, level: float) -> int:
     """Counted down from the worst year, where weighted years are most exact."""
+    count = len(weight_worst_first)
+    return min(int(np.searchsorted(np.cumsum(weight_worst_first), (1 - level) * count + 1e-9, side="right")), count - 1)
+
+
+def quantile(values: Floats, weight: Floats, level: float) -> float:
     order = np.argsort(-values, kind="stable")
-    beyond = np.searchsorted(np.cumsum(weight[order]), (1 - level) * len(values) + 1e-9, side="right")
-    return float(values[order[min(int(beyond), len(values) - 1)]])
+    return float(values[order[_years_beyond(weight[order], level)]])
 
 
 def _mean(values: Floats, constant: float = 0.0) -> Estimate:
     return Estimate(constant + float(values.mean()), float(values.std(ddof=1) / np.sqrt(len(values))))
 
 
-def _by_sections(statistic: Callable[[Floats, Floats], float], values: Floats, weight: Floats) -> Estimate:
-    count = min(SECTIONS, len(values))
-    parts = [statistic(values[first::count], weight[first::count]) for first in range(count)]
-    return Estimate(statistic(values, weight), _mean(np.array(parts)).stderr)
+def _quantile_with_error(worst_first: Floats, weight: Floats, level: float) -> Estimate:
+    """Woodruff's method: the interval of the share of worse years, read back as yearly totals."""
+    beyond = _years_beyond(weight, level)
+    if beyond < FEWEST_YEARS:
+        return UNKNOWN
+    half = Z_95 * _mean(weight * (np.arange(len(weight)) < beyond)).stderr
+    low, high = (worst_first[_years_beyond(weight, level + step)] for step in (-half, half))
+    return Estimate(float(worst_first[beyond]), float(high - low) / (2 * Z_95))
+
+
+def _tail_mean(values: Floats, weight: Floats, level: float, edge: float) -> Estimate:
+    """The mean of the years beyond the quantile `edge`, by Rockafellar and Uryasev's formula."""
+    if not (values > edge).any():
+        return UNKNOWN
+    return _mean(weight * np.maximum(values - edge, 0) / (1 - level), edge)
+
+
+def _deviation(values: Floats, weight: Floats) -> Estimate:
+    """The standard deviation, with its error by the delta method."""
+    if np.count_nonzero(values) < FEWEST_YEARS:
+        return UNKNOWN
+    mean = float((weight * values).mean())
+    variance = _mean(weight * values * (values - 2 * mean), mean**2)
+    deviation = max(variance.value, 0) ** 0.5
+    return Estimate(deviation, variance.stderr / (2 * deviation) if deviation else 0.0)
 
 
 def describe(values: Floats, weight: Floats) -> dict[str, Estimate | float]:
-    def deviation(part: Floats, weights: Floats) -> float:
-        return float(np.sqrt(max((weights * part**2).mean() - (weights * part).mean() ** 2, 0)))
-
-    found: dict[str, Estimate | float] = {"standard_deviation": _by_sections(deviation, values, weight)}
+    """Deviation, quantiles and CVaR. One that too few years bear on is unknown: it must not pass for exact."""
+    order = np.argsort(-values, kind="stable")
+    values, weight = values[order], weight[order]
+    found: dict[str, Estimate | float] = {"standard_deviation": _deviation(values, weight)}
     for percent in QUANTILES:
-        found[f"p{percent}"] = _by_sections(partial(quantile, level=percent / 100), values, weight)
-    for percent in TAILS:  # the mean of the worst years, by Rockafellar and Uryasev's formula
-        edge = float(found[f"p{percent}"])
-        found[f"cvar{percent}"] = _mean(weight * np.maximum(values - edge, 0) / (1 - percent / 100), edge)
-    return found | {"largest": float(values.max())}
+        found[f"p{percent}"] = _quantile_with_error(values, weight, percent / 100)
+    for percent in TAILS:
+        found[f"cvar{percent}"] = _tail_mean(values, weight, percent / 100, float(found[f"p{percent}"]))
+    return found | {"largest": float(values[0])}
 
 
 def histogram(values: Floats, weight: Floats) -> tuple[Floats, Floats]:

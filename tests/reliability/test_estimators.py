@@ -173,6 +173,27 @@ def test_quantiles_and_cvar_by_hand():
     assert distributions.quantile(np.array([0.0, 0, 9, 9]), np.array([1.9, 1.9, 0.1, 0.1]), 0.9) == 0
 
 
+@pytest.mark.parametrize("stretch", [1, 2])
+def test_intervals_of_quantiles_cover_the_truth(stretch):
+    # Exponential years of mean 1, drawn plainly, or with a longer tail and weighted back.
+    truth = {"standard_deviation": 1, "p50": np.log(2), "p95": np.log(20), "p99": np.log(100), "cvar95": 1 + np.log(20)}
+    runs = np.random.default_rng(0).exponential(stretch, (500, 400))
+    found = [distributions.describe(years, stretch * np.exp(years / stretch - years)) for years in runs]
+    for name, value in truth.items():
+        assert 0.88 < np.mean([abs(run[name].value - value) < 1.96 * run[name].stderr for run in found]) < 0.99, name
+
+
+def test_a_tail_that_too_few_years_bear_on_is_unknown():
+    def unknown(years):
+        found = distributions.describe(years, np.ones(len(years)))
+        return {name for name, figure in found.items() if np.isnan(float(figure))}
+
+    assert unknown(np.arange(20.0)) == {"p90", "p95", "p99", "cvar95", "cvar99"}
+    assert unknown(np.arange(399.0)) == {"p99", "cvar99"}
+    assert unknown(np.arange(400.0)) == set()
+    assert unknown(np.zeros(1000)) == {"standard_deviation", "cvar95", "cvar99"}
+
+
 @pytest.mark.parametrize("options", [{"years": 50}, {"method": "sampling", "samples": 1000}])
 def test_a_run_that_saw_no_failure_gives_an_upper_bound(options):
     result = planner.assess(one_unit(mttf_h=1e9), plain=True, **options)
