@@ -31,10 +31,12 @@ STYLE: dict[Any, Any] = {
 }
 
 
-def _sampling_interval(table: pd.DataFrame, column: str) -> tuple[pd.Series, pd.Series]:
-    """The 95 % interval of an index, cut off at zero: a short run's would otherwise show negative risk."""
+def _interval(table: pd.DataFrame, column: str, signed: bool = False) -> tuple[pd.Series, pd.Series]:
+    """A column's bounds, or its 95 % interval. That stops at zero unless the figure can be negative."""
+    if f"{column}_lower" in table:
+        return table[f"{column}_lower"], table[f"{column}_upper"]
     values, half = table[column], Z_95 * table.get(f"{column}_stderr", 0)
-    return (values - half).clip(lower=values.clip(upper=0)), values + half
+    return (values - half).clip(lower=None if signed else values.clip(upper=0)), values + half
 
 
 def ranked_bars(axes: "Axes", names: Sequence[str], table: pd.DataFrame, column: str, label: str) -> None:
@@ -43,7 +45,7 @@ def ranked_bars(axes: "Axes", names: Sequence[str], table: pd.DataFrame, column:
     top = [row for row in np.argsort(-values, kind="stable")[:MOST_BARS] if values[row] > 0]
     errors = None
     if f"{column}_stderr" in table:
-        errors = np.abs(np.array(_sampling_interval(table, column), dtype=float) - values)[:, top]
+        errors = np.abs(np.array(_interval(table, column), dtype=float) - values)[:, top]
     axes.bar(range(len(top)), values[top], yerr=errors, color=BLUE, ecolor=GREY)
     labels = [str(list(names)[row]) for row in top]
     slanted = sum(map(len, labels)) > 45
@@ -51,10 +53,12 @@ def ranked_bars(axes: "Axes", names: Sequence[str], table: pd.DataFrame, column:
     axes.set_ylabel(label)
 
 
-def line_with_band(axes: "Axes", x: Sequence[float], table: pd.DataFrame, column: str, **style: Any) -> None:
-    """A sampled column with its 95 % interval."""
+def line_with_band(
+    axes: "Axes", x: Sequence[float], table: pd.DataFrame, column: str, *, signed: bool = False, **style: Any
+) -> None:
+    """A column with its interval or bounds."""
     (line,) = axes.plot(x, table[column], **style)
-    axes.fill_between(x, *_sampling_interval(table, column), color=line.get_color(), alpha=0.18, linewidth=0)
+    axes.fill_between(x, *_interval(table, column, signed), color=line.get_color(), alpha=0.18, linewidth=0)
 
 
 def plain_log_axis(axis: Any) -> None:
@@ -65,14 +69,8 @@ def plain_log_axis(axis: Any) -> None:
 
 def index_line(axes: "Axes", x: Sequence[float], table: pd.DataFrame, column: str, **style: Any) -> None:
     """Any index, with its interval or bounds. Risk goes on a logarithmic axis."""
+    line_with_band(axes, x, table, column, **style)
     values = table[column]
-    (line,) = axes.plot(x, values, **style)
-    low, high = (
-        (table[f"{column}_lower"], table[f"{column}_upper"])
-        if f"{column}_lower" in table
-        else _sampling_interval(table, column)
-    )
-    axes.fill_between(x, low, high, color=line.get_color(), alpha=0.18, linewidth=0)
     if not column.startswith(("healthy", "spare")) and values.max() > 10 * values.min() > 0:
         axes.set_yscale("log")
         plain_log_axis(axes.yaxis)

@@ -50,9 +50,8 @@ def _side_by_side(table: Any, key: str) -> list[dict[str, Any]]:
 def _sweep_chart(result: Result, system: Any, figure: Any) -> None:
     axes = figure.subplots()
     for factor, rows in system[system["factor"] != "generation"].groupby("factor", sort=False):
-        line_with_band(
-            axes, rows["peak_mw"], rows, _EENS, color=_COLOURS[factor], marker=".", label=factor.capitalize()
-        )
+        style = {"color": _COLOURS[factor], "marker": ".", "label": factor.capitalize()}
+        line_with_band(axes, rows["peak_mw"], rows, _EENS, signed=factor == "overlap", **style)
     axes.set(xlabel=in_units("Peak load (MW)", result.run), ylabel=column_label(_EENS, result.run))
     axes.legend()
 
