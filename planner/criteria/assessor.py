@@ -1,8 +1,10 @@
 """Assess many variants of a system by one method, on the same random numbers."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from math import isnan
+from typing import Generic, TypeVar
 
 from planner.criteria.caveats import report_damage, report_exact, report_simulation
 from planner.criteria.method import Method
@@ -22,6 +24,8 @@ from reliability.simulation.outcome import Simulation
 from reliability.simulation.run import batch_size, simulate
 from reliability.system import System
 from scenarios.errors import InputError
+
+Key = TypeVar("Key")
 
 PILOT_BATCHES, MOST_BATCHES, FEWEST_SAMPLES = 2, 100, 20
 _NEEDS = {
@@ -88,6 +92,24 @@ class Assessor:
             self._fleet = system, new_fleet(system, self.draws.contingencies)
             report_exact(self.study, self._fleet[1], system)
         return self._fleet[1]
+
+
+class Variants(Generic[Key]):
+    """Assesses each variant once for each run length. `build` gives its system, and its label for the progress."""
+
+    def __init__(self, assessor: Assessor, build: Callable[[Key], tuple[System, str]]) -> None:
+        self._assessor, self._build = assessor, build
+        self._by_count: dict[int | None, dict[Key, Assessed]] = {}
+
+    @property
+    def tried(self) -> dict[Key, "Assessed"]:
+        """At the present run length."""
+        return self._by_count.setdefault(self._assessor.count, {})
+
+    def at(self, key: Key) -> "Assessed":
+        if key not in self.tried:
+            self.tried[key] = self._assessor(*self._build(key))
+        return self.tried[key]
 
 
 class Assessed:

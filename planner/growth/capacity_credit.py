@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from planner.criteria.assessor import Assessed, Assessor
+from planner.criteria.assessor import Assessed, Assessor, Variants
 from planner.criteria.roots import Span, last_met
 from planner.criteria.targets import Target
 from planner.output.units import amount
@@ -30,29 +30,15 @@ def with_more_load(system: System, added_mw: float, flat: bool, peak_mw: float) 
     return replace(system, loads=system.loads.with_flat(added_mw * share * (1 + system.rules.loss_allowance)))
 
 
-class Family:
-    """Variants of a system along one number in MW, whose risk rises with it. Each is assessed once."""
+class Family(Variants[float]):
+    """Variants of a system along one number in MW, whose risk rises with it."""
 
     def __init__(self, assessor: Assessor, name: str, variant: Callable[[float], System], span: Span) -> None:
-        self._assessor, self.name, self._variant, self.span = assessor, name, variant, span
-        self._assessed: dict[tuple[float, int | None], Assessed] = {}
+        in_kw = assessor.study.case.in_kw
+        super().__init__(assessor, lambda mw: (variant(mw), f"{name} at {amount(mw, 'MW', in_kw)}"))
+        self.name, self.span = name, span
         self.slope: float | None = None  # of the index at the answer. A short run tells it well enough
         self.slack_mw: float | None = None
-
-    def at(self, mw: float) -> Assessed:
-        key = mw, self._assessor.count
-        if key not in self._assessed:
-            label = f"{self.name} at {amount(mw, 'MW', self._assessor.study.case.in_kw)}"
-            self._assessed[key] = self._assessor(self._variant(mw), label)
-        return self._assessed[key]
-
-    @property
-    def tried(self) -> dict[float, Assessed]:
-        return {
-            mw: self._assessed[mw, count]
-            for mw, count in sorted(self._assessed, key=lambda key: key[0])
-            if count == self._assessor.count
-        }
 
     def last_meeting(self, target: Target, tolerance_mw: float, side: str = "value") -> float:
         found = last_met(lambda mw: self.at(mw).shortfall(target, side), self.span, tolerance_mw)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from planner.criteria.assessor import Assessed, Assessor
+from planner.criteria.assessor import Assessor, Variants
 from planner.criteria.roots import Span, last_met
 from planner.criteria.targets import Target
 from planner.output.units import amount
@@ -24,27 +24,16 @@ class Capability:
     peak_mw: Index  # 0 if no load at all meets the target
 
 
-class Carrier:
-    """Assesses one system at any peak, and at each only once."""
+class Carrier(Variants[float]):
+    """One system at any peak, in MW."""
 
     def __init__(self, assessor: Assessor, system: System) -> None:
-        self._assessor, self.system = assessor, system
-        self._assessed: dict[tuple[float, int | None], Assessed] = {}
-        self._guess_mw = system.peak_load_mw
+        super().__init__(assessor, self._with_peak)
+        self.system, self._guess_mw = system, system.peak_load_mw
 
-    def at(self, peak_mw: float) -> Assessed:
-        key = peak_mw, self._assessor.count
-        if key not in self._assessed:
-            label = f"peak {amount(peak_mw, 'MW', self._assessor.study.case.in_kw, 5)}"
-            self._assessed[key] = self._assessor(
-                self.system.with_load_scaled(peak_mw / self.system.peak_load_mw), label
-            )
-        return self._assessed[key]
-
-    @property
-    def peaks_tried_mw(self) -> list[float]:
-        """At the final run length."""
-        return sorted(peak_mw for peak_mw, count in self._assessed if count == self._assessor.count)
+    def _with_peak(self, peak_mw: float) -> tuple[System, str]:
+        label = f"peak {amount(peak_mw, 'MW', self._assessor.study.case.in_kw, 5)}"
+        return self.system.with_load_scaled(peak_mw / self.system.peak_load_mw), label
 
     def settle_count(self, targets: list[Target]) -> None:
         """Short runs find the answer roughly, so that the run length suits the risk there and not today's."""

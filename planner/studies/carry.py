@@ -101,9 +101,9 @@ def _sweep(carrier: Carrier, peaks: str | Iterable[float] | None, found_mw: floa
     """A simulation makes do with the peaks that its search tried."""
     if peaks is not None:
         return amounts_in("--peaks", peaks)
-    if method.is_analytical or len(carrier.peaks_tried_mw) < 3:
+    if method.is_analytical or len(carrier.tried) < 3:
         return list((found_mw or carrier.system.peak_load_mw) * DEFAULT_SWEEP)
-    apart = [peak_mw for peak_mw in carrier.peaks_tried_mw if abs(peak_mw - found_mw) > 0.004 * found_mw]
+    apart = [peak_mw for peak_mw in carrier.tried if abs(peak_mw - found_mw) > 0.004 * found_mw]
     return sorted([*apart, found_mw] if found_mw else apart)
 
 

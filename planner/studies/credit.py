@@ -205,7 +205,7 @@ class _Finder:
     def curve(self, change: _Change) -> pd.DataFrame:
         """A simulation makes do with the loads that its search tried."""
         family, size_mw = self.loaded(change), self._equaliser(change).size_mw
-        points = list(family.tried)
+        points = sorted(family.tried)
         if self._assessor.method.is_analytical:
             points = list(
                 np.linspace(min(0, family.span.start) - 0.1 * size_mw, max(0, family.span.start) + 0.3 * size_mw, 13)
