@@ -1,7 +1,7 @@
 """A figure together with how well it is known."""
 
 from dataclasses import dataclass
-from math import ceil, floor, isfinite, log10
+from math import ceil, floor, isfinite, log10, nan
 
 EXACT_DIGITS = 7
 Z_95 = 1.96  # standard errors on each side of a 95 % interval
@@ -42,6 +42,9 @@ class Estimate:
         if max(abs(self.value), self.stderr) < 1e-4:
             return f"{self.value:.2e} ± {self.stderr:.1e}"
         return f"{_fixed(self.value, decimals)} ± {_fixed(self.stderr, decimals)}"
+
+
+UNKNOWN = Estimate(nan, nan)  # what the method, the data or the samples cannot give
 
 
 @dataclass(frozen=True)

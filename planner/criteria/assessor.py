@@ -13,7 +13,7 @@ from planner.studies.searching import choose_order, report_search
 from planner.study import Study
 from reliability.cut_sets.named import name_cut_sets
 from reliability.cut_sets.search import Reach, Searcher
-from reliability.estimates import Estimate
+from reliability.estimates import UNKNOWN, Estimate
 from reliability.exact.fleet import Fleet
 from reliability.exact.indices import Index, exact_bus_indices, exact_indices, new_fleet, why_no_buses
 from reliability.exact.reserve import Reserve
@@ -174,7 +174,6 @@ class Assessed:
         return value
 
     def _value(self, target: Target) -> Index:
-        unknown = Estimate(float("nan"))
         if target.name == "reserve":
             return Estimate(self.reserve.spare_percent(self.system.peak_load_mw))
         if target.name == "lolp_at_peak":
@@ -184,7 +183,7 @@ class Assessed:
         if target.name == "cost":
             report_damage(self._assessor.study, self.system, self._assessor.draws)
             return self.interruption_cost
-        return self.indices.get(target.index.key, unknown)
+        return self.indices.get(target.index.key, UNKNOWN)
 
     @cached_property
     def _at_peak(self) -> "Assessed":

@@ -7,7 +7,7 @@ from planner.diagnosis.runs import Runs
 from planner.output.records import table_of
 from planner.output.units import amount
 from planner.study import listed
-from reliability.estimates import Estimate
+from reliability.estimates import UNKNOWN, Estimate
 from reliability.measures import SYSTEM
 from scenarios.stations import Station
 
@@ -99,8 +99,8 @@ def _culprits(runs: Runs, place: int, cause: str) -> list[str]:
 
 def weak_branches(runs: Runs) -> pd.DataFrame:
     """Those whose outages lose energy even with every unit in, or that are ever overloaded."""
-    names, unknown = runs.today["total"].system.grid.branches.names, Estimate(np.nan, np.nan)
-    saved = [runs.worth.never_failing.get(name, Estimate(0.0)) if runs.worth else unknown for name in names]
+    names = runs.today["total"].system.grid.branches.names
+    saved = [runs.worth.never_failing.get(name, Estimate(0.0)) if runs.worth else UNKNOWN for name in names]
     rows = [
         {"name": name, "eens_saved_mwh_per_yr": mwh, "overload_h_per_yr": hours}
         for name, mwh, hours in zip(names, saved, _overloads(runs, "total"), strict=True)

@@ -9,7 +9,7 @@ from formulations.policies import default_policy
 from formulations.rules import Rules
 from planner.output.records import table_of
 from reliability import measures
-from reliability.estimates import Estimate
+from reliability.estimates import UNKNOWN, Estimate
 from reliability.factors import UNITS, StationRisk, factor_systems, never_failing, with_derived_factors
 from reliability.progress import Progress, prefixed
 from reliability.simulation.delivery import delivery_indices
@@ -91,7 +91,7 @@ def _figures(simulation: Simulation) -> dict[str | None, dict[str, Estimate]]:
     found = {bus: {key: simulation.estimate(m, place) for key, m in _INDICES.items()} for bus, place in places.items()}
     delivery = delivery_indices(simulation)[ALL, ALL]
     for figures in found.values():
-        figures |= dict.fromkeys(_DELIVERY, Estimate(np.nan, np.nan))
+        figures |= dict.fromkeys(_DELIVERY, UNKNOWN)
     found[None] |= {key: delivery[key] for key in _DELIVERY}
     return found
 

@@ -97,7 +97,7 @@ def in_units(label: str, run: Mapping[str, Any]) -> str:
 def index_rows(indices: Mapping[str, Any], run: Mapping[str, Any]) -> list[dict[str, Any]]:
     """Those that could be had, one to a row."""
     return [
-        {"index": column_label(name, run), "value": value} for name, value in indices.items() if isfinite(value.value)
+        {"index": column_label(name, run), "value": value} for name, value in indices.items() if isfinite(float(value))
     ]
 
 

@@ -9,7 +9,7 @@ from planner.criteria.caveats import report_exact
 from planner.criteria.method import Method
 from planner.output.records import table_of
 from planner.study import Study
-from reliability.estimates import Bounded, Estimate
+from reliability.estimates import UNKNOWN, Bounded, Estimate
 from reliability.exact.fleet import Fleet
 from reliability.exact.indices import Index, exact_bus_indices, exact_indices, new_fleet, why_no_buses
 from reliability.exact.production import loading_order, unit_energy_mwh
@@ -44,7 +44,7 @@ def analyse(study: Study, method: Method, system: System) -> tuple[dict[str, Ind
 
 def _buses(study: Study, fleet: Fleet, system: System, indices: dict[str, Index]) -> pd.DataFrame:
     """Adds the interruption cost to the indices."""
-    names, loaded, unknown = system.grid.buses.names, np.flatnonzero(system.loads.has_load), Estimate(np.nan, np.nan)
+    names, loaded = system.grid.buses.names, np.flatnonzero(system.loads.has_load)
     by_bus: dict[int, dict[str, Index]]
     if len(loaded) == 1:
         price = system.cost_per_mwh[loaded[0]]
@@ -53,8 +53,8 @@ def _buses(study: Study, fleet: Fleet, system: System, indices: dict[str, Index]
     elif reason := why_no_buses(system):
         study.note(f"Bus indices are not given, because {reason}.")
         by_bus, indices["interruption_cost_per_yr"] = (
-            {int(bus): dict.fromkeys(_BUS_KEYS, unknown) for bus in loaded},
-            unknown,
+            {int(bus): dict.fromkeys(_BUS_KEYS, UNKNOWN) for bus in loaded},
+            UNKNOWN,
         )
     else:
         by_bus, indices["interruption_cost_per_yr"] = exact_bus_indices(fleet, system)

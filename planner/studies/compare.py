@@ -22,7 +22,7 @@ from planner.output.units import amount
 from planner.result import Result
 from planner.studies.proposals import proposal_table
 from planner.study import Study, listed
-from reliability.estimates import Z_95, Estimate
+from reliability.estimates import UNKNOWN, Z_95, Estimate
 from reliability.exact.indices import Index
 from reliability.measures import COST, ENERGY, RESPONDING
 from reliability.system import System
@@ -213,7 +213,7 @@ def _row(each: _Alternative, rank: int, base: _Alternative, present_factor: floa
         row |= {key: indices[key] for key in ("responding_energy_mwh_per_yr", "marginal_frequency_per_yr")}
         row["security_cost_per_yr"] = indices["responding_energy_mwh_per_yr"].scaled(each.security_price)
     saved_mwh = base.assessed.indices["eens_mwh_per_yr"].value - indices["eens_mwh_per_yr"].value
-    net = base.less(each) if COST in each.weights else Estimate(np.nan, np.nan)
+    net = base.less(each) if COST in each.weights else UNKNOWN
     return row | {
         "total_cost_per_yr": each.total,
         "eens_saved_mwh_per_yr": Estimate(saved_mwh, each.assessed.paired_stderr(base.assessed, {ENERGY: 1.0})),

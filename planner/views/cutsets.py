@@ -1,9 +1,8 @@
 from functools import partial
-from math import isfinite
 from typing import Any
 
 from planner.output.charts import ranked_bars
-from planner.output.labels import column_label, in_units
+from planner.output.labels import in_units, index_rows
 from planner.output.sections import Section
 from planner.result import Result
 from planner.views.rank import risk_diagram
@@ -16,15 +15,12 @@ def sections(result: Result) -> list[Section]:
     names = members["components"].astype(str).str.replace(r"@[^@]*MW$", "", regex=True).rename("name")
     components = members.groupby(names)["criticality_mw"].sum().sort_values(ascending=False).reset_index()
     by_order = cut_sets.groupby("order")["probability"].agg(cut_set_count="size", lolp_sum="sum").reset_index()
-    indices = [
-        {"index": column_label(k, result.run), "value": v} for k, v in result.system.items() if isfinite(float(v))
-    ]
     return [
         Section(
             "System at peak load",
             "The bounds allow for the states not solved. The sums are the figures used in the literature: they count "
             "overlapping sets more than once, and miss deeper outages.",
-            indices,
+            index_rows(result.system, result.run),
         ),
         Section("By order", table=by_order),
         Section(

@@ -3,7 +3,7 @@ from math import isfinite
 from typing import TYPE_CHECKING
 
 from planner.output.assumptions import NETWORK_NAMES
-from planner.output.charts import BLUE, GREEN, GREY, RED, line_with_band, plain_log_axis
+from planner.output.charts import BLUE, GREEN, GREY, RED, limit_line, line_with_band, plain_log_axis
 from planner.output.labels import column_label, in_units
 from planner.output.network_diagram import NetworkDiagram
 from planner.output.sections import Section
@@ -184,12 +184,7 @@ def _risk_chart(result: Result, figure: "Figure") -> None:
             label = plan.replace("_", " the ").capitalize()
             line_with_band(axes, years["year"], years, f"{plan}_{index}", color=colour, marker=".", label=label)
         if index.startswith(f"{target['index']}_"):
-            axes.axhline(
-                target["limit"].value * shown_factor(index, result.run["in_kw"]),
-                color=GREY,
-                linestyle="--",
-                label="Target",
-            )
+            limit_line(axes, target["limit"].value * shown_factor(index, result.run["in_kw"]))
         axes.set(xlabel="Year", ylabel=column_label(index, result.run), ylim=(0, None))
         axes.locator_params(axis="x", integer=True)
         axes.legend()

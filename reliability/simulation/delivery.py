@@ -4,13 +4,11 @@ from functools import cache
 
 import numpy as np
 
-from reliability.estimates import Estimate
+from reliability.estimates import UNKNOWN, Estimate
 from reliability.measures import DELIVERY, DEPARTURES, ENERGY, EVENTS, HOURS
 from reliability.simulation.outcome import LEAST_FOR_RATIO, Simulation
 from scenarios.arrays import Bools, Floats
 from scenarios.delivery_points import Group
-
-_UNKNOWN = Estimate(np.nan, np.nan)
 
 
 def delivery_indices(simulation: Simulation) -> dict[Group, dict[str, Estimate]]:
@@ -48,11 +46,11 @@ class _GroupSums:
         value, uppers = sum(part.value for part in parts), [part.upper for part in parts if part.upper is not None]
         if len(uppers) == len(parts):
             return Estimate(value, sum(part.stderr for part in parts), sum(uppers))
-        return _UNKNOWN if np.isnan(value) else Estimate(value, self._stderr({measure: 1}))
+        return UNKNOWN if np.isnan(value) else Estimate(value, self._stderr({measure: 1}))
 
     def ratio(self, above: int, below: int) -> Estimate:
         top, bottom = self.total(above).value, self.total(below).value
         seen = self._simulation.tally.informative[self._places, below].max() >= LEAST_FOR_RATIO
         if not bottom > 0 or not (seen or self._simulation.is_exact(below, int(self._places[0]))):
-            return _UNKNOWN
+            return UNKNOWN
         return Estimate(top / bottom, self._stderr({above: 1, below: -top / bottom}) / bottom)

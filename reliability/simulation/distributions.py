@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from reliability.estimates import Z_95, Estimate
+from reliability.estimates import UNKNOWN, Z_95, Estimate
 from scenarios.arrays import Floats
 
 QUANTILES = (50, 90, 95, 99)
 TAILS = (95, 99)
 FEWEST_YEARS = 4  # with fewer beyond a quantile, its 95 % interval ends past the worst year seen
-UNKNOWN = Estimate(np.nan, np.nan)
 BINS = 30
 
 

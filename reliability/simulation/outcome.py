@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from reliability import measures
-from reliability.estimates import Estimate
+from reliability.estimates import UNKNOWN, Estimate
 from reliability.measures import ENERGY, HOURS, MEASURES, SYSTEM
 from reliability.simulation.draws import Draws, priced_by_event
 from reliability.simulation.scoring.control import Control
@@ -111,7 +111,7 @@ class Simulation:
     def combined(self, factors: Mapping[int, float], place: int = SYSTEM, constant: float = 0.0) -> Estimate:
         """A weighted sum of measures."""
         if not all(map(self.gives, factors)):
-            return Estimate(np.nan, np.nan)
+            return UNKNOWN
         vector = np.zeros(MEASURES)
         vector[list(factors)] = list(factors.values())
         variance = max(float(vector @ self.covariance(place) @ vector), 0.0)
@@ -122,7 +122,7 @@ class Simulation:
         top, bottom = self.combined(above, place, constant).value, self.combined({below: 1.0}, place).value
         is_known = self.tally.informative[place, below] >= LEAST_FOR_RATIO or self.is_exact(below, place)
         if not (bottom > 0 and top >= 0 and is_known):
-            return Estimate(np.nan, np.nan)
+            return UNKNOWN
         slope = {**above, below: above.get(below, 0.0) - top / bottom}
         return Estimate(top / bottom, self.combined(slope, place).stderr / bottom)
 

@@ -102,8 +102,12 @@ class Tally:
 
     def mean_and_stderr(self, sums: Floats) -> tuple[Floats, Floats]:
         """From the SUM and SQUARES of `plain` or of a breakdown."""
-        spread = np.maximum(sums[SQUARES] - sums[SUM] ** 2 / self.count, 0)
-        return sums[SUM] / self.count, np.sqrt(spread / (max(self.count - 1, 1) * self.count))
+        return mean_and_stderr(self.count, sums[SUM], sums[SQUARES])
+
+
+def mean_and_stderr(count: int | Floats, total: Floats, squares: Floats) -> tuple[Floats, Floats]:
+    spread = np.maximum(squares - total**2 / count, 0)
+    return total / count, np.sqrt(spread / (np.maximum(count - 1.0, 1) * count))
 
 
 @kernel

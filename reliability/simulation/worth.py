@@ -14,6 +14,7 @@ from reliability.simulation.run import batch_size, refuse_what_it_cannot_represe
 from reliability.simulation.sampling import Snapshots, StateSampler
 from reliability.simulation.scoring.control import dc_stand_in
 from reliability.simulation.state_space import Tilt
+from reliability.simulation.tally import mean_and_stderr
 from reliability.system import System
 from reliability.workers import Job, Workers
 from scenarios.arrays import Floats
@@ -90,8 +91,5 @@ def estimate_worth(system: System, place: int, seed: int, samples: int, workers:
 
 
 def _estimates(sums: Any, period_h: float) -> list[Estimate]:
-    count, total, squares = sums
-    stderr = np.sqrt(np.maximum(squares - total**2 / count, 0) / (count * np.maximum(count - 1, 1)))
-    return [
-        Estimate(float(mean), float(error)).scaled(period_h) for mean, error in zip(total / count, stderr, strict=True)
-    ]
+    pairs = zip(*mean_and_stderr(*sums), strict=True)
+    return [Estimate(float(mean), float(error)).scaled(period_h) for mean, error in pairs]

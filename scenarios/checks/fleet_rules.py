@@ -11,7 +11,7 @@ MOST_TRAVEL_CLASSES = 200
 class FleetRules(Checker):
     def check(self) -> None:
         given = [name for name in FLEET_TABLES if len(self.tables[name])]
-        if given and any(len(self.tables[curve]) for curve in ("load_curve", "load_steps", "daily_peaks")):
+        if given and self._has_load_curve:
             self.findings.faults.append(
                 f"{self.raw[given[0]].source}: vehicles need an hourly or a steady load, not a curve"
             )

@@ -29,7 +29,7 @@ class ResourceRules(Checker):
         unusual = elsewhere | units["mttd_h"].notna() | (units["repair_distribution"] != "exponential")
         message = "a farm's turbines have two states, exponential repairs and no energy limit"
         self._faults_where(table, is_farm(units) & unusual, "wind_model", message)
-        if any(len(self.tables[curve]) for curve in ("load_curve", "load_steps", "daily_peaks")):
+        if self._has_load_curve:
             self._faults_where(table, has_model, "wind_model", "needs an hourly or a steady load, not a curve")
         try:
             models_of(self.tables, set(units["wind_model"]) - {""})
@@ -46,9 +46,7 @@ class ResourceRules(Checker):
         first, second = pairs["farm_1"], pairs["farm_2"]
         self._faults_where(table, (first == "") != (second == ""), "farm_2", "name both farms or neither")
         self._faults_where(table, (first == second) & (first != ""), "farm_2", "is the same as farm_1")
-        pair = [tuple(sorted(names)) for names in zip(first, second, strict=True)]
-        differing = pairs.assign(pair=pair).groupby("pair")["correlation"].transform("nunique") > 1
-        self._faults_where(table, differing, "correlation", "this pair is given two values")
+        self._one_value_for_each_pair(table, first, second)
         if len(farms) and np.linalg.eigvalsh(site_correlation(pairs, farms)).min() < -1e-8:
             self._fault(
                 table,

@@ -20,6 +20,15 @@ class Checker:
     def __init__(self, raw: dict[str, RawTable], tables: dict[str, pd.DataFrame], findings: Findings) -> None:
         self.raw, self.tables, self.findings = raw, tables, findings
 
+    @property
+    def _has_load_curve(self) -> bool:
+        return any(len(self.tables[curve]) for curve in ("load_curve", "load_steps", "daily_peaks"))
+
+    def _one_value_for_each_pair(self, table: str, first: pd.Series, second: pd.Series) -> None:
+        pair = [tuple(sorted(names)) for names in zip(first, second, strict=True)]
+        differing = self.tables[table].assign(pair=pair).groupby("pair")["correlation"].transform("nunique") > 1
+        self._faults_where(table, differing, "correlation", "this pair is given two values")
+
     def _check_if_given(self, **checks: Callable[[], None]) -> None:
         for table, check in checks.items():
             if len(self.tables[table]):

@@ -23,7 +23,7 @@ class TimeRules(Checker):
         if not len(rows):
             return
         start_h, duration_h = window_hours(rows)
-        if not any(len(self.tables[curve]) for curve in ("load_curve", "load_steps", "daily_peaks")):
+        if not self._has_load_curve:
             self._faults_where(table, rows["peak_pu"].notna(), "peak_pu", "is only for a load curve or steps")
             return
         self._faults_where(table, start_h.notna(), "start_hour", "a load curve has no dates; give peak_pu instead")
@@ -45,9 +45,7 @@ class TimeRules(Checker):
         self._faults_where("load_correlation", (first == "") != (second == ""), "bus_2", "name both buses or neither")
         itself = (first == second) & (first != "") & (pairs["correlation"] != 1)
         self._faults_where("load_correlation", itself, "correlation", "must be 1 for a bus with itself")
-        pair = [tuple(sorted(names)) for names in zip(first, second, strict=True)]
-        differing = pairs.assign(pair=pair).groupby("pair")["correlation"].transform("nunique") > 1
-        self._faults_where("load_correlation", differing, "correlation", "this pair is given two values")
+        self._one_value_for_each_pair("load_correlation", first, second)
         uncertain = list(buses["bus"][buses["load_sd_percent"] > 0])
         if uncertain and np.linalg.eigvalsh(correlation_matrix(pairs, uncertain)).min() < -1e-8:
             self._fault("load_correlation", 0, "correlation", "these correlations contradict one another")

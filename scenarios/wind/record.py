@@ -13,8 +13,8 @@ from scenarios.checks.cells import RawTable, is_blank, parse_column, plain_heade
 from scenarios.checks.timestamps import parse_times
 from scenarios.errors import Findings, InputError, hint
 from scenarios.files.csv_tables import read_csv
-from scenarios.schema import Column
-from scenarios.wind.calendar import MONTH_STARTS_H
+from scenarios.schema import HOURS_PER_YEAR, Column
+from scenarios.wind.calendar import month_of
 from scenarios.wind.power_curve import KMH_PER_UNIT, PowerCurve
 
 FASTEST_KMH, MOST_YEARS = 300, 200
@@ -60,8 +60,8 @@ def read_record(
         if len(tables) > 1:
             raise InputError("files with no dates cannot be joined; give one file, or add a time column")
         warnings.append(f"{tables[0].source}: has no dates, so it is taken as hours from 1 January, with no leap days")
-        clock, values = np.arange(len(readings)) % 8760, readings["value"].to_numpy()
-        month, hour = np.searchsorted(MONTH_STARTS_H, clock, side="right") - 1, clock % 24
+        clock, values = np.arange(len(readings)) % HOURS_PER_YEAR, readings["value"].to_numpy()
+        month, hour = month_of(clock), clock % 24
     else:
         hourly = _hourly(readings)
         values, month, hour = hourly.to_numpy(), hourly.index.month.to_numpy() - 1, hourly.index.hour.to_numpy()
