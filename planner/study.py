@@ -156,10 +156,8 @@ class Study(Call):
         self._check_network(rules.network, "--network", case)
         self._note_store_policy(system)
         self._note_independent_winds(case, system)
-        own = {component.name for component in system.components}
-        if never_fail := [
-            name for name in without_outage_data(case) if name in own and name not in without_outage_data(self.case)
-        ]:
+        own = {component.name for component in system.components} - set(without_outage_data(self.case))
+        if never_fail := [name for name in without_outage_data(case) if name in own]:
             self.note(f"In {case.name}, these have no outage data and never fail: {listed(never_fail)}.")
         return system
 

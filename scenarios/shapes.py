@@ -1,6 +1,7 @@
 """The bundled hourly load shapes: 52 weeks from a Monday, built from weekly, daily and hourly factors."""
 
 import tomllib
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ _FOLDER = Path(__file__).resolve().parent / "data" / "shapes"
 _HOURS = np.arange(1, 52 * 168 + 1)
 
 
+@cache
 def _factors(name: str) -> dict[str, Any]:
     return tomllib.loads((_FOLDER / f"{name}.toml").read_text(encoding="utf-8"))
 

@@ -40,7 +40,7 @@ class Runs:
         self, case: Case, rules: Rules, draws: Draws, stop: Stop, workers: Workers, progress: Progress
     ) -> None:
         self.case, self.rules, self._draws, self._stop = case, rules, draws, stop
-        self._workers, self._progress, self._peak_mw = workers, progress, case.peak_load_mw
+        self._workers, self._progress, self.peak_mw = workers, progress, case.peak_load_mw
         self.simulations: dict[tuple[float, str], Simulation] = {}
 
     def of(self, system: System, peak_mw: float, name: str) -> Simulation:
@@ -50,14 +50,14 @@ class Runs:
         return self.simulations[peak_mw, name]
 
     def factors(self, peak_mw: float) -> dict[str, Simulation]:
-        case = changes.scale_load(self.case, peak_mw / self._peak_mw)
+        case = changes.scale_load(self.case, peak_mw / self.peak_mw)
         single_bus = System.of(case, self.rules.linear("none", default_policy(grid_of(case), "none")))
         systems = factor_systems(System.of(case, self.rules), single_bus)
         return {name: self.of(system, peak_mw, name) for name, system in systems.items()}
 
     @cached_property
     def today(self) -> dict[str, Simulation]:
-        return self.factors(self._peak_mw)
+        return self.factors(self.peak_mw)
 
     def split(self, place: int = measures.SYSTEM) -> dict[str, Estimate]:
         """EENS by factor at the case's own peak."""
@@ -120,13 +120,13 @@ def station_table(runs: Runs, stations: dict[str, Station]) -> pd.DataFrame:
     methods = {
         "none": without,
         "hybrid": {bus: _in_series(figures, bus, risks, len(without) - 1) for bus, figures in without.items()},
-        "direct": _figures(runs.of(direct_system, runs.case.peak_load_mw, "stations")),
+        "direct": _figures(runs.of(direct_system, runs.peak_mw, "stations")),
     }
     rows = []
     for bus in without:
         for method, figures in methods.items():
             count = stations[bus].count if bus in stations and method != "none" else 0
-            dpui = figures[bus]["eens_mwh_per_yr"].scaled(60 / runs.case.peak_load_mw)
+            dpui = figures[bus]["eens_mwh_per_yr"].scaled(60 / runs.peak_mw)
             rows.append(
                 {
                     "bus": bus,

@@ -114,11 +114,11 @@ def credit(
 
 
 def _change(study: Study, method: Method, base: System, case: Case) -> _Change:
-    system, known = method.as_assessed(study.system_of(case, base.rules)), set(base.grid.units.names)
-    units = System.of(case, base.rules).grid.units
+    system, known = study.system_of(case, base.rules), set(base.grid.units.names)
+    units = system.grid.units
     return _Change(
         case,
-        system,
+        method.as_assessed(system),
         {name: float(mw) for name, mw in zip(units.names, units.capacity_mw, strict=True) if name not in known},
     )
 

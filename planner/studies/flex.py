@@ -33,6 +33,7 @@ from scenarios.case import Case, loads_of
 from scenarios.editor import Editor
 from scenarios.errors import InputError, require_choice, require_number
 from scenarios.files.loading import CaseSource
+from scenarios.loads import Loads
 from scenarios.vehicles.fleet import default_table, has_fleet, vehicles_of
 
 DEFAULT_ORDER, MOST_RESPONSE, SHARE_TOLERANCE = 2, 0.5, 0.005
@@ -137,7 +138,7 @@ class _Days:
         self._fleet = _fleet_row(study)
         self.own = _Setup(self._fleet["charging"], self._fleet["smart_share"], options.get("demand_response"))
         self.base_mw = loads_of(study.case, vehicles=False)
-        self.first_hour = _first_hour(study)
+        self.first_hour = _first_hour(study, self.base_mw)
         self._risks: dict[_Setup, DayRisk] = {}
         study.run |= {name: self._fleet[name] for name in ("charging", "smart_share", "any_hour", "v2g")}
         study.run |= {"demand_response": self.own.demand_response, "day": self.first_hour // HOURS + 1}
@@ -188,8 +189,8 @@ def _fleet_row(study: Study) -> dict[str, Any]:
     return row
 
 
-def _first_hour(study: Study) -> int:
-    loads, day = loads_of(study.case, vehicles=False), study.options.get("day")
+def _first_hour(study: Study, loads: Loads) -> int:
+    day = study.options.get("day")
     starts = [
         hour
         for first, end in zip(loads.year_starts, loads.year_starts[1:], strict=False)

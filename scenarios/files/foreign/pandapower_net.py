@@ -84,9 +84,8 @@ class _Reader:
         self.draft, self.frequency_hz = draft, frequency_hz
         self.names = distinct_names({(t, index): r.get("name") for t in _NAMED for index, r in tables[t].items()})
         own = distinct_names({("", index): bus.get("name") for index, bus in tables["bus"].items()})
-        self.buses = {
-            index: name if len(set(own.values())) == len(own) else str(index) for (_, index), name in own.items()
-        }
+        are_distinct = len(set(own.values())) == len(own)
+        self.buses = {index: name if are_distinct else str(index) for (_, index), name in own.items()}
         self.kv: dict[Any, Any] = {index: bus.get("vn_kv") for index, bus in tables["bus"].items()}
         self.opened = {
             (s.get("et"), s.get("element"), s.get("bus"))
