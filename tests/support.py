@@ -12,6 +12,7 @@ from scipy.optimize import linprog
 from formulations.rules import Rules
 from reliability.evaluator import States
 from reliability.system import System
+from reliability.workers import Workers
 from scenarios.checks.build import build_case
 from scenarios.checks.cells import RawTable
 from scenarios.errors import Findings
@@ -197,3 +198,12 @@ def assert_same_case(one, other):
         pd.testing.assert_frame_equal(
             one.tables[name][columns], other.tables[name][columns], check_dtype=False, rtol=1e-12
         )
+
+
+def figures(result):
+    return {key: value for key, value in result.to_dict().items() if key != "run"}
+
+
+def always_share_work(monkeypatch):
+    """Call in helper processes however short the work is."""
+    monkeypatch.setattr(Workers, "_worth_sharing", lambda self, _: setattr(self, "_helpers_ready", True) or True)

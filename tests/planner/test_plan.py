@@ -4,8 +4,7 @@ import pytest
 import planner
 from planner.siting.clustering import METHODS, memberships
 from planner.siting.sites import Points, leading_sites
-from reliability.workers import Workers
-from tests.support import assert_near, write_case
+from tests.support import always_share_work, assert_near, write_case
 
 
 @pytest.fixture(scope="module")
@@ -118,5 +117,5 @@ def test_fuzzy_memberships_by_hand():
 def test_simulations_side_by_side_change_no_figure(two_bus, monkeypatch):
     options = {"peak": 75, "horizon": 2, "growth": 0.1, "years": 100, "trim": False}
     alone = planner.plan(two_bus, workers=1, **options).to_dict()
-    monkeypatch.setattr(Workers, "_worth_sharing", lambda self, _: setattr(self, "_helpers_ready", True) or True)
+    always_share_work(monkeypatch)
     assert planner.plan(two_bus, workers=2, **options).to_dict() | {"run": alone["run"]} == alone

@@ -19,10 +19,7 @@ from planner.studies import assess
 from reliability import workers
 from reliability.cluster import bundle_size
 from reliability.simulation import checkpoint, outcome, tally
-
-
-def figures(result):
-    return {key: value for key, value in result.to_dict().items() if key != "run"}
+from tests.support import always_share_work, figures
 
 
 def watching(monkeypatch, report):
@@ -126,9 +123,7 @@ def test_killing_a_local_worker_changes_nothing(monkeypatch):
             killed.append(child)
 
     watching(monkeypatch, kill)
-    monkeypatch.setattr(
-        workers.Workers, "_worth_sharing", lambda self, _: setattr(self, "_helpers_ready", True) or True
-    )
+    always_share_work(monkeypatch)
     assert figures(planner.assess("rbts", years=8000, workers=2)) == figures(alone) and killed
 
 

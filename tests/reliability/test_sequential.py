@@ -11,11 +11,16 @@ from reliability.simulation.run import simulate
 from reliability.system import System
 from scenarios import changes
 from scenarios.editor import add_generators
-from tests.support import assert_near, case_of, exact_indices, meshed_case, meshed_tables, write_case
-
-
-def figures(result):
-    return {key: value for key, value in result.to_dict().items() if key != "run"}
+from tests.support import (
+    always_share_work,
+    assert_near,
+    case_of,
+    exact_indices,
+    figures,
+    meshed_case,
+    meshed_tables,
+    write_case,
+)
 
 
 @pytest.mark.parametrize("plain", [True, False])
@@ -120,9 +125,7 @@ def test_neither_workers_nor_row_order_change_a_figure(monkeypatch, run):
     shuffled = {name: case.tables[name].sample(frac=1, random_state=1) for name in ("buses", "generators", "branches")}
     alone = planner.assess(case, **run, workers=1)
     assert figures(planner.assess(replace(case, tables={**case.tables, **shuffled}), **run)) == figures(alone)
-    monkeypatch.setattr(
-        workers.Workers, "_worth_sharing", lambda self, _: setattr(self, "_helpers_ready", True) or True
-    )
+    always_share_work(monkeypatch)
     assert figures(planner.assess(case, **run, workers=2)) == figures(alone)
     assert figures(planner.assess(case, **run, seed=2)) != figures(alone)
 
