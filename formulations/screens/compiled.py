@@ -3,13 +3,14 @@
 import hashlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import cache, wraps
+from functools import cache, partial, wraps
 from numbers import Number
 from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite.binding import Linkage
 from numba.core import event
 from numba.core.compiler import Compiler
 
@@ -53,7 +54,7 @@ def kernel(function: Function) -> Function:
 
     @cache
     def compiled() -> Any:
-        dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+        dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, pipeline_class=_KernelCompiler, **_OPTIONS)(function)
         chosen, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_cache_folder(function))
         try:
             # With nowhere to write, compile on every run. Under NUMBA_DISABLE_JIT there is nothing to keep.
@@ -64,6 +65,28 @@ def kernel(function: Function) -> Function:
         return dispatcher
 
     return cast(Function, wraps(function)(lambda *arguments: compiled()(*arguments)))
+
+
+class _KernelCompiler(Compiler):
+    """Makes a kernel's copies of its helpers private, so that every process runs the same machine code.
+
+    Numba lets a call go to whichever copy the process met first, which in the process that compiles is the
+    unoptimised one. That is slower, and adds in another order, so its last digits differ from a worker's.
+    """
+
+    def __init__(self, typing_context: Any, target_context: Any, library: Any, *rest: Any) -> None:
+        library = target_context.codegen().create_library("kernel")
+        library.enable_object_caching()
+        if optimise := getattr(library, "_optimize_final_module", None):
+            library._optimize_final_module = partial(_hide_helpers_and_optimise, library, optimise)
+        super().__init__(typing_context, target_context, library, *rest)
+
+
+def _hide_helpers_and_optimise(library: Any, optimise: Callable[[], None]) -> None:
+    for function in library.get_defined_functions():
+        if function.linkage == Linkage.linkonce_odr:
+            function.linkage = Linkage.internal
+    optimise()
 
 
 class _HelperCompiler(Compiler):
@@ -84,7 +107,8 @@ _HELPER = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "pipeline_class
 
 def helper(function: Function) -> Function:
     """A function that only kernels call."""
-    return cast(Function, numba.njit(**_OPTIONS, **_HELPER)(function))
+    # Left unset, `forceinline` is inherited from whichever caller is compiled first.
+    return cast(Function, numba.njit(forceinline=False, **_OPTIONS, **_HELPER)(function))
 
 
 def inlined(function: Function) -> Function:
