@@ -1,5 +1,7 @@
 """Run one command: call its function, print the result, and turn bad input into status 2."""
 
+import atexit
+import gc
 import io
 import sys
 import warnings
@@ -14,6 +16,7 @@ BAD_INPUT, INTERRUPTED = 2, 130
 
 
 def run(name: str, options: dict[str, Any], as_json: bool) -> None:
+    atexit.register(gc.freeze)  # sweeping the libraries' objects at exit takes a seventh of a short command
     try:
         check_packages()
     except PackageClash as error:
